@@ -42,6 +42,7 @@ from ldp_sim.graph.objects import (
     whole_if_possible,
 )
 from ldp_sim.graph.options import AS_IT_IS, KindKeywords, KindOptions
+from ldp_sim.graph.pieces import gathered
 from ldp_sim.graph.recast import recast
 
 
@@ -73,7 +74,7 @@ def as_graph(
         labels, numbers, (*notes,) = label_nodes(declared)
         declared = list(map(declared.__getitem__, np.argsort(numbers).tolist()))
     if is_path:
-        graph, nodes = _with_own_labels(read_named(os.fspath(source), options, labels)[0])
+        graph, nodes = _with_own_labels(gathered(read_named(os.fspath(source), options, labels)[0]))
     else:
         graph, nodes = _adapt(source, options, labels)
     graph = with_listed_items(graph, options)

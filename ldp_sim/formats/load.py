@@ -16,6 +16,7 @@ from ldp_sim.graph.build import with_items, with_labels
 from ldp_sim.graph.graph import Graph
 from ldp_sim.graph.labels import positions, sort_texts
 from ldp_sim.graph.options import AS_IT_IS, KindKeywords, KindOptions
+from ldp_sim.graph.pieces import gathered
 from ldp_sim.graph.recast import recast
 
 
@@ -33,13 +34,16 @@ def load_graph(
     The kind of graph is given as `kind`, or as keywords such as `directed=True`.
     """
     options = parse_format(format, KindOptions.of(kind, **keywords))
-    return load_described(os.fspath(source), options, vertices)[0]
+    return gathered(load_described(os.fspath(source), options, vertices)[0])
 
 
 def load_described(
     name: str, options: Options, vertices: str | os.PathLike[str] | None
 ) -> tuple[Graph, dict[str, Any]]:
-    """The graph, and for a table its `columns` and `first_edges` as they were read."""
+    """The graph, and for a table its `columns` and `first_edges` as they were read.
+
+    Edges that workers have sorted stay in their folder, so use the graph while the workers are lent.
+    """
     if vertices is None:
         graph, reading = read_named(name, options, None)
         if graph.n == 0:

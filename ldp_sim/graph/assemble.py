@@ -1,12 +1,14 @@
-"""Graphs of any kind from arrays of vertex numbers and weights. Only a plain graph can be built on disk."""
+"""Graphs of any kind from arrays of vertex numbers and weights. Weights are combined in memory."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ldp_sim.arrays import Array, Floats, Ints
+from ldp_sim.arrays import Array, Floats, Ints, pieces
 from ldp_sim.errors import InputError
+from ldp_sim.graph.compress import compress
 from ldp_sim.graph.graph import Graph
 from ldp_sim.graph.kinds import PLAIN, UNDIRECTED, Kind
 from ldp_sim.graph.notes import Doubt
@@ -45,39 +47,44 @@ def from_arrays(
     are as in `KindOptions`.
     """
     labels = labels if isinstance(labels, np.ndarray) else np.arange(labels)
-    n, sources, targets = len(labels), np.asarray(sources, np.int64), np.asarray(targets, np.int64)
-    for numbers, limit in (sources, n), (targets, kind.targets(n)):
+    ends = np.empty(2 * len(sources), np.int32)
+    for side, numbers in enumerate(map(np.asarray, (sources, targets))):
+        limit = kind.targets(len(labels)) if side else len(labels)
         if len(numbers) and not 0 <= numbers.min() <= numbers.max() < limit:
             raise ValueError(f"Vertex numbers must be in range({limit}).")
+        ends[side::2] = numbers
     weights = np.ones(len(sources)) if repeats == "count" else weights
     if (weights is not None) != kind.weighted:
         raise ValueError("Give weights and a kind with a weight range, or neither.")
-    is_proper = (sources != targets) | kind.bipartite
-    if kind.ends == 2 and not kind.directed:
-        sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
-    keys, notes = (sources << 32 | targets)[is_proper], list[str]()
-    count = len(keys)
     if weights is None:
-        keys.sort()
-        keys = keys[np.diff(keys, prepend=-1) > 0]
-    else:
-        order = np.argsort(keys, kind="stable")
-        rows, starts = np.flatnonzero(is_proper)[order], np.flatnonzero(np.diff(keys[order], prepend=-1))
-        keys = keys[order[starts]]
-        weights = _combined(np.asarray(weights, np.float64), rows, starts, kind, repeats, clip, blame, notes)
-    duplicates, incoming = count - len(keys), None
+        return compress(ends, labels, kind)
+    first, second, notes = ends[::2], ends[1::2], list[str]()
+    if kind.shape == UNDIRECTED:
+        first, second = np.minimum(first, second), np.maximum(first, second)
+    rows = np.flatnonzero((first != second) | kind.bipartite)
+    rows = rows[_order(second[rows])]
+    rows = rows[_order(first[rows])]
+    first, second = first[rows], second[rows]
+    starts = np.flatnonzero(np.diff(first, prepend=-1) | np.diff(second, prepend=-1))
+    weights = _combined(np.asarray(weights, np.float64), rows, starts, kind, repeats, clip, blame, notes)
+    graph = compress(ends, labels, kind)
     if kind.ends == 2:
-        # The lowest bit marks the entry at an edge's second end.
-        first, second = keys >> 32, keys & 0xFFFFFFFF
-        keys = np.concatenate([first << 32 | second << 1, second << 32 | first << 1 | 1])
-        if weights is not None:
-            weights = np.tile(weights, 2)[np.argsort(keys)]
-        keys.sort()
-        incoming = (keys & 1).astype(np.bool_) if kind.directed else None
-    offsets = np.searchsorted(keys, np.arange(n + 1, dtype=np.int64) << 32).astype(np.int64)
-    neighbours = ((keys & 0xFFFFFFFF) >> (kind.ends - 1)).astype(np.int32)
-    loops = len(sources) - count
-    return Graph(labels, offsets, neighbours, loops, duplicates, tuple(notes), None, kind, weights, incoming)
+        is_first = graph.rows(0, graph.n).at_first_end(kind)
+        own, weights = weights, np.empty(len(is_first))
+        weights[is_first], weights[~is_first] = own, own[_order(second[starts])]
+    return dataclasses.replace(graph, notes=tuple(notes), weights=weights)
+
+
+def _order(numbers: Ints) -> Ints:
+    """A stable argsort of int32 values. numpy sorts plain integers several times as fast as it does that."""
+    if len(numbers) >> 32:
+        return np.argsort(numbers, kind="stable")
+    keys = np.arange(len(numbers))
+    for part in pieces(len(numbers)):
+        keys[part] |= numbers[part].astype(np.int64) << 32
+    keys.sort()
+    keys &= 2**32 - 1
+    return keys
 
 
 def _combined(

@@ -11,9 +11,9 @@ from ldp_sim.arrays import Array, Floats, Ints, byte_pieces
 from ldp_sim.errors import InputError
 from ldp_sim.graph import spill
 from ldp_sim.graph.assemble import Blame, by_position, from_arrays
-from ldp_sim.graph.compress import compress, compress_ends
+from ldp_sim.graph.compress import compress_ends
 from ldp_sim.graph.graph import Graph
-from ldp_sim.graph.kinds import PLAIN
+from ldp_sim.graph.kinds import Kind
 from ldp_sim.graph.labels import as_integers, positions, sort_texts
 from ldp_sim.graph.numbering import rank_ends, renumber, slices
 from ldp_sim.graph.options import AS_IT_IS, KindOptions
@@ -27,12 +27,7 @@ Lines = Ints | Sequence[int] | int
 def from_pairs(n: int, sources: Ints, targets: Ints, labels: Array | None = None) -> Graph:
     """The graph on vertices `range(n)` with these edges, less loops and repeats in either direction."""
     _check_count(n)
-    ends = np.empty(2 * len(sources), np.int32)
-    for side, numbers in enumerate(map(np.asarray, (sources, targets))):
-        if len(numbers) and not 0 <= numbers.min() <= numbers.max() < n:
-            raise ValueError(f"Vertex numbers must be in range({n}).")
-        ends[side::2] = numbers
-    return compress(ends, np.arange(n) if labels is None else labels)
+    return from_arrays(n if labels is None else labels, sources, targets)
 
 
 def from_labelled_pairs(
@@ -68,8 +63,6 @@ def with_labels(graph: Graph, labels: Array, numbers: Ints) -> Graph:
         return dataclasses.replace(graph, labels=labels, offsets=np.cumsum(offsets), neighbours=neighbours)
     sources, targets = graph.edges().T
     targets = targets if graph.kind.bipartite else numbers[targets]
-    if graph.kind == PLAIN:
-        return with_edges(graph, from_pairs(len(labels), numbers[sources], targets, labels))
     weights = graph.edge_weights() if graph.kind.weighted else None
     return with_edges(graph, from_arrays(labels, numbers[sources], targets, weights, graph.kind))
 
@@ -103,10 +96,7 @@ def of_kind(
     blame: Blame = by_position,
 ) -> Graph:
     """The graph that the options ask for, from the numbers source, target, source and so on."""
-    if not options:
-        return from_pairs(len(labels), ends[::2], ends[1::2], labels)
-    if options.bipartite and (items is None or not len(items)):
-        raise InputError("There are no edges, and so no items. Check that it is the right graph.")
+    kind, repeats = _kind(options, items), options.repeats
     if not options.reads_weights:
         weights = None
     elif weights is None or np.isnan(weights).all():
@@ -114,10 +104,15 @@ def of_kind(
             named = f" called {options.weights!r}" if options.weights else ""
             raise blame(f"there is no weight{named}, here or for any other edge. {NO_WEIGHTS}", 0)
         weights = np.empty(0)
-    kind, repeats = options.kind(() if items is None else items.tolist()), options.repeats
     return from_arrays(
         labels, ends[::2], ends[1::2], weights, kind, repeats=repeats, clip=options.clip_weights, blame=blame
     )
+
+
+def _kind(options: KindOptions, items: Array | None) -> Kind:
+    if options.bipartite and (items is None or not len(items)):
+        raise InputError("There are no edges, and so no items. Check that it is the right graph.")
+    return options.kind(() if items is None else items.tolist())
 
 
 def _renumbered(neighbours: Ints, numbers: Ints) -> Ints:
@@ -125,17 +120,15 @@ def _renumbered(neighbours: Ints, numbers: Ints) -> Ints:
     if len(neighbours) <= spill.PART_SIZE or not spill.has_room():
         renumber(copy := neighbours.copy(), numbers)
         return copy
-    scratch = spill.Scratch()
-    for piece in byte_pieces(neighbours):
-        scratch.append(numbers.take(np.frombuffer(piece, np.int32)))
-    return scratch.mapped(np.int32)
+    pieces = (np.frombuffer(piece, np.int32) for piece in byte_pieces(neighbours))
+    return spill.joined(map(numbers.take, pieces), np.int32)
 
 
 class GraphBuilder:
     """Gathers edges in batches. Labels stay integers until one is not; then all become codes for texts.
 
-    Many edges go to a temporary file, as do the rows of the graph that they make if it is plain. `error`
-    makes the error for a complaint about a line.
+    Many edges go to a temporary file, as do the rows of the graph that they make unless it has weights.
+    `error` makes the error for a complaint about a line.
     """
 
     def __init__(
@@ -177,8 +170,8 @@ class GraphBuilder:
             self.add_codes(values.reshape(-1, 2)[kept, ::-1].ravel(), *others)
 
     def add_stored(self, values: spill.Stored) -> None:
-        """Add edges between integers to a plain graph that has no text yet, without reading them."""
-        assert not (self.options or self.has_text)
+        """Add edges between integers to a graph that has no weights and no text yet, without reading them."""
+        assert not (self.options.weight_range or self.has_text)
         self._ends.adopt(values)
 
     def declare(self, labels: Array | Collection[str], side: int = 0) -> None:
@@ -201,11 +194,11 @@ class GraphBuilder:
     def finish(self) -> Graph:
         """The graph. It takes over the builder's memory, so only one call to finish can be made."""
         labels, items = self._number(), None
-        if not self.options:
-            return compress_ends(self._ends, labels)
-        ends = np.concatenate(list(self._ends.parts()))
         if self.options.bipartite:
-            labels, items = (_side(labels, ends[side::2], self._sides[side]) for side in (0, 1))
+            labels, items = self._side(labels, 0), self._side(labels, 1)
+        if self.options.weight_range is None:
+            return compress_ends(self._ends, labels, _kind(self.options, items))
+        ends = np.concatenate(list(self._ends.parts()))
         weights = np.concatenate(self._weights) if self._weights else None
 
         def blame(complaint: str, row: int) -> InputError:
@@ -235,6 +228,7 @@ class GraphBuilder:
 
     def _number(self) -> Array:
         """Leave just the pairs, as vertex numbers, and return the labels."""
+        self._ends.seal()
         if self._codes is None:
             labels = self._rank_integers()
         else:
@@ -243,6 +237,19 @@ class GraphBuilder:
             labels, numbers = sort_texts(texts)
             self._ends.change(lambda ends: renumber(ends, numbers))
         return labels
+
+    def _side(self, labels: Array, side: int) -> Array:
+        """The sorted labels of one side. Its ends, which index `labels`, are changed to index these."""
+        is_used, own = np.zeros(len(labels), np.bool_), GraphBuilder()
+        for ends in self._ends.parts():
+            for part in slices(len(ends) // 2):
+                is_used[ends[side::2][part]] = True
+        for some in labels[is_used], *self._sides[side]:
+            own.declare(some)
+        found = own.finish().labels
+        numbers = positions(found, labels).astype(np.int32)
+        self._ends.change(lambda ends: renumber(ends[side::2], numbers))
+        return found
 
     def _encode(self, labels: Array | Collection[str]) -> Ints:
         if isinstance(labels, np.ndarray):
@@ -258,16 +265,6 @@ class GraphBuilder:
         self._declared = []
         _check_count(len(labels))
         return labels
-
-
-def _side(labels: Array, ends: Ints, declared: list[Array | Collection[str]]) -> Array:
-    """The sorted labels of one side. `ends`, which index `labels`, are changed to index these."""
-    is_used, own = np.bincount(ends, minlength=len(labels)) > 0, GraphBuilder()
-    for some in labels[is_used], *declared:
-        own.declare(some)
-    side = own.finish().labels
-    ends[:] = positions(side, labels)[ends]
-    return side
 
 
 def _check_count(n: int) -> None:

@@ -1,21 +1,23 @@
 """From pairs of vertex numbers to sorted rows with no loops or repeats.
 
-A large graph is radix sorted. Both directions of each pair are dealt into a thousand or two buckets of
+A large graph is radix sorted. The entries of each pair are dealt into a thousand or two buckets of
 consecutive rows, and each bucket is then sorted within the cache, so the time per edge stays the same as
 graphs grow. An entry is its column, already in the final array, and 16 bits for its row within the bucket.
 Where the pairs lie on disk, each part is dealt and stored, and the buckets are then fetched a few at a time.
 Any workers do that dealing and sorting.
 """
 
-import dataclasses
-import functools
 import itertools
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ldp_sim.arrays import Array, Ints, kernel
 from ldp_sim.graph import spill
 from ldp_sim.graph.graph import Graph
+from ldp_sim.graph.kinds import PLAIN, Kind
+from ldp_sim.graph.pieces import PiecedGraph
 from ldp_sim.graph.threads import in_threads, thread_count
 
 # For fewer pairs, numpy is done before the kernels would have loaded.
@@ -27,162 +29,197 @@ Entries = Array | spill.Stored
 Share = tuple[Ints, Entries, Entries]
 
 
-def compress(ends: Ints, labels: Array) -> Graph:
+def compress(ends: Ints, labels: Array, kind: Kind = PLAIN) -> Graph:
     """The graph of `ends`: source, target, source and so on, as int32. The array may be emptied."""
-    pair_count = len(ends) // 2
-    method = _by_numpy if pair_count < KERNEL_PAIRS else _by_kernels
-    return _graph(labels, pair_count, *method(ends, len(labels)))
+    pair_count, sorter = len(ends) // 2, _Sorter.of(len(labels), kind)
+    degrees, columns, dealt = (sorter.by_numpy if pair_count < KERNEL_PAIRS else sorter.by_kernels)(ends)
+    incoming = None
+    if kind.directed:
+        incoming = columns.astype(np.uint8) % 2 > 0
+        columns >>= 1
+    offsets = _offsets(degrees)
+    dropped = _dropped(pair_count, dealt, len(columns), kind)
+    return Graph(labels, offsets, columns.view(np.int32), kind=kind, incoming=incoming, **dropped)
 
 
-def compress_ends(ends: spill.Ends, labels: Array) -> Graph:
+def compress_ends(ends: spill.Ends, labels: Array, kind: Kind = PLAIN) -> Graph:
     """The same, in memory that grows with the vertices alone once the `ends` have spilled."""
     if not ends.is_spilled:
-        return compress(ends.take_latest(), labels)
-    graph, scratch = _graph(labels, ends.size // 2, *_on_disk(ends, len(labels))), spill.Scratch()
-    scratch.append(graph.offsets)
-    return dataclasses.replace(graph, offsets=scratch.mapped(np.int64))
+        return compress(ends.take_latest(), labels, kind)
+    scratch = spill.Scratch()
+    degrees, pieces, dealt = _Sorter.of(len(labels), kind).on_disk(ends, scratch)
+    offsets = spill.joined([_offsets(degrees)], np.int64)
+    dropped = _dropped(ends.size // 2, dealt, int(offsets[-1]), kind)
+    if kind.directed:
+        neighbours = spill.joined((spill.loaded(piece) >> 1 for piece in pieces), np.int32)
+        incoming = spill.joined((spill.loaded(piece) & 1 for piece in pieces), np.bool_)
+        return Graph(labels, offsets, neighbours, kind=kind, incoming=incoming, **dropped)
+    if all(piece.file is scratch for piece in pieces):
+        return Graph(labels, offsets, scratch.mapped(np.int32), kind=kind, **dropped)
+    return PiecedGraph.having(labels=labels, offsets=offsets, pieces=pieces, kind=kind, **dropped)
 
 
-def _graph(labels: Array, pair_count: int, degrees: Ints, neighbours: Ints, proper_pairs: int) -> Graph:
-    offsets = np.zeros(len(labels) + 1, np.int64)
+def _offsets(degrees: Ints) -> Ints:
+    offsets = np.zeros(len(degrees) + 1, np.int64)
     np.cumsum(degrees, dtype=np.int64, out=offsets[1:])
-    duplicates = proper_pairs - len(neighbours) // 2
-    return Graph(labels, offsets, neighbours, self_loops=pair_count - proper_pairs, duplicates=duplicates)
+    return offsets
 
 
-def _by_numpy(ends: Ints, n: int) -> tuple[Ints, Ints, int]:
-    proper = ends[::2] != ends[1::2]
-    sources, targets = ends[::2][proper].astype(np.int64), ends[1::2][proper].astype(np.int64)
-    keys = np.sort(np.concatenate([sources << 32 | targets, targets << 32 | sources]))
-    keys = keys[np.diff(keys, prepend=-1) > 0]
-    return np.bincount(keys >> 32, minlength=n), keys.astype(np.int32), len(sources)
+def _dropped(pairs: int, dealt: int, kept: int, kind: Kind) -> dict[str, Any]:
+    return {"self_loops": pairs - dealt // kind.ends, "duplicates": (dealt - kept) // kind.ends}
 
 
-def _shift(n: int) -> int:
-    """A bucket has 2 ** shift rows."""
-    return min(max(n.bit_length() - _BUCKET_BITS, 0), 16)
+@dataclass(frozen=True)
+class _Sorter:
+    """A pair gives an entry in each of its first `sides` vertices' rows. A column is a uint32 of `bits` bits.
 
+    It is the neighbour, shifted left by `mark`. In a directed graph that is 1, and the lowest bit is set at
+    an arc's head. The three ways to sort give the degrees, the columns, and the count of entries dealt.
+    """
 
-def _by_kernels(ends: Ints, n: int) -> tuple[Ints, Ints, int]:
-    shift = _shift(n)
-    starts, columns, rows = _deal_all(ends, shift, (n >> shift) + 1)
-    ends.resize(0, refcheck=False)
-    degrees = np.zeros((len(starts) - 1) << shift, np.int32)
-    columns.resize(_sort_all(starts, columns, rows, n, degrees), refcheck=False)
-    return degrees[:n], columns, int(starts[-1]) // 2
+    n: int
+    sides: int
+    mark: int
+    bits: int
 
+    @staticmethod
+    def of(n: int, kind: Kind) -> "_Sorter":
+        return _Sorter(n, kind.ends, int(kind.directed), max(kind.targets(n).bit_length(), 1) + kind.directed)
 
-def _on_disk(ends: spill.Ends, n: int) -> tuple[Ints, Ints, int]:
-    dealt, result = spill.Scratch(), spill.Scratch()
+    @property
+    def shift(self) -> int:
+        """A bucket has 2 ** shift rows."""
+        return min(max(self.n.bit_length() - _BUCKET_BITS, 0), 16)
 
-    def store(starts: Ints, columns: Entries, rows: Entries) -> tuple[Ints, spill.Stored, spill.Stored]:
-        return starts, dealt.store(columns), dealt.store(rows)
+    def by_numpy(self, ends: Ints) -> tuple[Ints, Array, int]:
+        pairs = ends.reshape(-1, 2)
+        u, v = (pairs if self.sides == 1 else pairs[pairs[:, 0] != pairs[:, 1]]).T.astype(np.int64)
+        entries = [u << 32 | v << self.mark, v << 32 | u << self.mark | self.mark]
+        keys = np.sort(np.concatenate(entries[: self.sides]))
+        distinct = keys[np.diff(keys, prepend=-1) > 0]
+        return np.bincount(distinct >> 32, minlength=self.n), distinct.astype(np.uint32), len(keys)
 
-    def fetch(first: int, last: int) -> list[Share]:
-        found = []
-        for marks, columns, rows in parts:
-            own = slice(marks[first], marks[last])
-            found.append((marks[first : last + 1] - own.start, columns[own].portable(), rows[own].portable()))
-        return found
+    def by_kernels(self, ends: Ints) -> tuple[Ints, Array, int]:
+        starts, columns, rows = self._deal_all(ends)
+        ends.resize(0, refcheck=False)
+        size, degrees = self._sort_all(starts, columns, rows)
+        columns.resize(size, refcheck=False)
+        return degrees[: self.n], columns, int(starts[-1])
 
-    def keep(columns: Ints, counts: Ints) -> Ints:
-        result.append(columns)
-        return counts.copy()
+    def on_disk(self, ends: spill.Ends, result: spill.Scratch) -> tuple[Ints, list[spill.Stored], int]:
+        dealt, pieces, degrees = spill.Scratch(), [], []
 
-    deal = functools.partial(_deal_part, n)
-    parts = [store(*deal(ends.take_latest())), *itertools.starmap(store, ends.map_stored(deal))]
-    ends.drop_stored()
-    starts = np.sum([marks for marks, _, _ in parts], axis=0)
-    cuts = np.searchsorted(starts, np.arange(0, starts[-1], spill.part_size())).tolist()
-    groups = itertools.starmap(fetch, itertools.pairwise(sorted({0, *cuts, len(starts) - 1})))
-    degrees = list(itertools.starmap(keep, spill.within_reach(functools.partial(_sort_group, n), groups)))
-    dealt.close()
-    spill.drop_shared("dealt")
-    return np.concatenate(degrees)[:n], result.mapped(np.int32), int(starts[-1]) // 2
+        def fetch(first: int, last: int) -> list[Share]:
+            found = []
+            for marks, columns, rows in parts:
+                own = slice(marks[first], marks[last])
+                found.append(
+                    (marks[first : last + 1] - own.start, columns[own].portable(), rows[own].portable())
+                )
+            return found
 
+        def store(starts: Ints, columns: Entries, rows: Entries) -> tuple[Ints, spill.Stored, spill.Stored]:
+            return starts.copy(), dealt.store(columns), dealt.store(rows)
 
-def _deal_part(n: int, part: Ints) -> Share:
-    starts, columns, rows = _deal_all(part.astype(np.int32, copy=False), _shift(n), (n >> _shift(n)) + 1)
-    return starts, spill.shared(columns, "dealt"), spill.shared(rows, "dealt")
+        def keep(columns: Entries, counts: Ints) -> None:
+            pieces.append(result.store(columns))
+            degrees.append(counts.copy())
 
+        ends.seal()
+        parts = list(itertools.starmap(store, ends.map_stored(self._deal_part)))
+        ends.drop_stored()
+        starts = np.sum([marks for marks, _, _ in parts], axis=0)
+        cuts = np.searchsorted(starts, np.arange(0, starts[-1], spill.part_size())).tolist()
+        groups = itertools.starmap(fetch, itertools.pairwise(sorted({0, *cuts, len(starts) - 1})))
+        list(itertools.starmap(keep, spill.within_reach(self._sort_group, groups)))
+        dealt.close()
+        spill.drop_shared("dealt")
+        return np.concatenate(degrees)[: self.n], pieces, int(starts[-1])
 
-def _sort_group(n: int, shares: list[Share]) -> tuple[Ints, Ints]:
-    """The neighbours and the degrees of some buckets' rows, from each part's share. It empties the list."""
-    starts = np.sum([marks for marks, _, _ in shares], axis=0)
-    columns, rows, cursors = (
-        np.empty(starts[-1], np.int32),
-        np.empty(starts[-1], np.uint16),
-        starts[:-1].copy(),
-    )
-    while shares:
-        marks, *entries = shares.pop()
-        for found, into in zip(map(spill.loaded, entries), (columns, rows), strict=True):
-            for cursor, bucket in zip(cursors, np.split(found, marks[1:-1]), strict=True):
-                into[cursor : cursor + len(bucket)] = bucket
-        cursors += np.diff(marks)
-    degrees = np.zeros((len(starts) - 1) << _shift(n), np.int32)
-    return columns[: _sort_all(starts, columns, rows, n, degrees)], degrees
+    def _deal_part(self, part: Ints) -> Share:
+        starts, columns, rows = self._deal_all(part.astype(np.int32, copy=False))
+        return starts, spill.shared(columns, "dealt"), spill.shared(rows, "dealt")
 
+    def _sort_group(self, shares: list[Share]) -> tuple[Entries, Ints]:
+        """The columns and the degrees of some buckets' rows, from each part's share. It empties the list."""
+        starts = np.sum([marks for marks, _, _ in shares], axis=0)
+        columns, rows = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.uint16)
+        cursors = starts[:-1].copy()
+        while shares:
+            marks, *entries = shares.pop()
+            for found, into in zip(map(spill.loaded, entries), (columns, rows), strict=True):
+                for cursor, bucket in zip(cursors, np.split(found, marks[1:-1]), strict=True):
+                    into[cursor : cursor + len(bucket)] = bucket
+            cursors += np.diff(marks)
+        size, degrees = self._sort_all(starts, columns, rows)
+        return spill.shared(columns[:size], "sorted"), degrees
 
-def _sort_all(starts: Ints, columns: Ints, rows: Array, n: int, degrees: Ints) -> int:
-    """Sort these buckets, set their rows' degrees, and pack their distinct entries. Gives their number."""
-    bits, shift, threads = max(n.bit_length(), 1), _shift(n), thread_count()
-    passes = -(-bits // _DIGIT_BITS)
-    cuts = np.searchsorted(starts, np.arange(threads) * len(columns) // threads).tolist()
+    def _sort_all(self, starts: Ints, columns: Array, rows: Array) -> tuple[int, Ints]:
+        """Sort these buckets, and pack their distinct entries. Gives their number, and the rows' degrees."""
+        shift, threads, passes = self.shift, thread_count(), -(-self.bits // _DIGIT_BITS)
+        degrees, width = np.zeros((len(starts) - 1) << shift, np.int32), -(-self.bits // passes)
+        cuts = np.searchsorted(starts, np.arange(threads) * len(columns) // threads).tolist()
 
-    def sort(buckets: tuple[int, int]) -> tuple[int, int]:
-        first, last = buckets
-        own = starts[first : last + 1]
-        return own[0], _sort(own, columns, rows, shift, passes, -(-bits // passes), degrees[first << shift :])
+        def sort(buckets: tuple[int, int]) -> tuple[int, int]:
+            first, last = buckets
+            own = starts[first : last + 1]
+            return own[0], _sort(own, columns, rows, shift, passes, width, degrees[first << shift :])
 
-    size = 0
-    for start, stop in list(in_threads(sort, itertools.pairwise([*cuts, len(starts) - 1]))):
-        columns[size : size + stop - start] = columns[start:stop]
-        size += stop - start
-    return int(size)
+        size = 0
+        for start, stop in list(in_threads(sort, itertools.pairwise([*cuts, len(starts) - 1]))):
+            columns[size : size + stop - start] = columns[start:stop]
+            size += stop - start
+        return int(size), degrees
 
+    def _deal_all(self, ends: Ints) -> tuple[Ints, Array, Array]:
+        shares, shift = np.array_split(ends.reshape(-1, 2), thread_count()), self.shift
+        buckets = (self.n >> shift) + 1
+        counts = np.array(list(in_threads(lambda pairs: _count(pairs, self.sides, shift, buckets), shares)))
+        starts = np.append(0, np.cumsum(counts.sum(axis=0)))
+        cursors = starts[:-1] + np.cumsum(counts, axis=0) - counts
+        columns, rows = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.uint16)
 
-def _deal_all(ends: Ints, shift: int, bucket_count: int) -> tuple[Ints, Ints, Array]:
-    shares = np.array_split(ends.reshape(-1, 2), thread_count())
-    counts = np.array(list(in_threads(lambda pairs: _count(pairs, shift, bucket_count), shares)))
-    starts = np.append(0, np.cumsum(counts.sum(axis=0)))
-    cursors = starts[:-1] + np.cumsum(counts, axis=0) - counts
-    columns, rows = np.empty(starts[-1], np.int32), np.empty(starts[-1], np.uint16)
-    list(in_threads(lambda at: _deal(shares[at], shift, cursors[at], columns, rows), range(len(shares))))
-    return starts, columns, rows
+        def deal(at: int) -> None:
+            _deal(shares[at], self.sides, self.mark, shift, cursors[at], columns, rows)
+
+        list(in_threads(deal, range(len(shares))))
+        return starts, columns, rows
 
 
 @kernel
-def _count(pairs: Ints, shift: int, bucket_count: int) -> Ints:
+def _count(pairs: Ints, sides: int, shift: int, bucket_count: int) -> Ints:
     counts = np.zeros(bucket_count, np.int64)
     for at in range(len(pairs)):
         u, v = pairs[at, 0], pairs[at, 1]
-        if u != v:
+        if u != v or sides == 1:
             counts[np.uint32(u >> shift)] += 1
-            counts[np.uint32(v >> shift)] += 1
+            if sides == 2:
+                counts[np.uint32(v >> shift)] += 1
     return counts
 
 
 @kernel
-def _deal(pairs: Ints, shift: int, cursors: Ints, columns: Ints, rows: Array) -> None:
+def _deal(pairs: Ints, sides: int, mark: int, shift: int, cursors: Ints, columns: Array, rows: Array) -> None:
     # Unsigned indices spare numba its test for negative ones, here and below.
     for at in range(len(pairs)):
         u, v = pairs[at, 0], pairs[at, 1]
-        if u != v:
-            for row, column in ((u, v), (v, u)):
+        if u != v or sides == 1:
+            for row, column in ((u, v << mark), (v, u << mark | mark)):
                 bucket = np.uint32(row >> shift)
                 place = np.uint64(cursors[bucket])
                 cursors[bucket] += 1
                 columns[place], rows[place] = column, row & ((1 << shift) - 1)
+                if sides == 1:
+                    break
 
 
 @kernel
 def _sort(
-    starts: Ints, columns: Ints, rows: Array, shift: int, passes: int, width: int, degrees: Ints
+    starts: Ints, columns: Array, rows: Array, shift: int, passes: int, width: int, degrees: Ints
 ) -> int:
     """Sort these buckets by row and column, pack their distinct entries, and return where those end."""
     largest = np.diff(starts).max() if len(starts) > 1 else 0
-    spare_columns, spare_rows = np.empty(largest, np.int32), np.empty(largest, np.uint16)
+    spare_columns, spare_rows = np.empty(largest, np.uint32), np.empty(largest, np.uint16)
     cursors = np.empty(1 << max(width, shift), np.uint64)
     one, filled = np.uint64(1), starts[0]
     for bucket in range(len(starts) - 1):

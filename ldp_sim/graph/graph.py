@@ -161,10 +161,18 @@ class Rows:
 
     def edges(self, kind: Kind) -> tuple[Ints, Floats | None]:
         """The edges whose first end is among these vertices, as `Graph.edges` has them, and their weights."""
-        sources = np.repeat(self.ids.astype(np.int32), np.diff(self.offsets))
-        first = (sources < self.neighbours) | kind.bipartite if self.incoming is None else ~self.incoming
+        first = self.at_first_end(kind)
         weights = None if self.weights is None else self.weights[first]
-        return np.column_stack([sources[first], self.neighbours[first]]), weights
+        return np.column_stack([self._owners()[first], self.neighbours[first]]), weights
+
+    def at_first_end(self, kind: Kind) -> Bools:
+        """Which entries stand at their edge's smaller end, or its tail, or its user."""
+        return (
+            (self._owners() < self.neighbours) | kind.bipartite if self.incoming is None else ~self.incoming
+        )
+
+    def _owners(self) -> Ints:
+        return np.repeat(self.ids.astype(np.int32), np.diff(self.offsets))
 
     def per_vertex(self, at: Ints | slice) -> dict[str, Any]:
         """The attributes and faults of the positions `at`, as keywords for other `Rows`."""
@@ -217,7 +225,14 @@ class Graph:
 
     @property
     def edge_count(self) -> int:
-        return len(self.neighbours) // self.kind.ends
+        return int(self.offsets[-1]) // self.kind.ends
+
+    def noting(self, **account: Any) -> "Graph":
+        """The same graph with other `notes`, `self_loops` or `duplicates`. No edges are fetched for it."""
+        return dataclasses.replace(self, **account)
+
+    def neighbour_bytes(self) -> Iterator[memoryview]:
+        return byte_pieces(self.neighbours)
 
     def degrees(self) -> Ints:
         """The length of each row. In a directed graph, that is the arcs out and in."""
@@ -307,7 +322,7 @@ class Graph:
         is_text = self.labels.dtype == object
         digest = hashlib.sha256(ascii(self.labels.tolist()).encode() if is_text else self.labels.tobytes())
         digest.update(np.ascontiguousarray(self.offsets).data)
-        for piece in byte_pieces(self.neighbours):
+        for piece in self.neighbour_bytes():
             digest.update(piece)
         if self.attributes is not None:
             digest.update(ascii((self.attributes.schema.as_records(), self.attributes.edges)).encode())
@@ -318,6 +333,24 @@ class Graph:
                 for piece in () if column is None else byte_pieces(column):
                     digest.update(piece)
         return digest.hexdigest()
+
+
+class LazyGraph(Graph):
+    """A graph that fetches some of its fields when they are first used. A copy of it is an ordinary one."""
+
+    def __new__(cls, **fields: Any) -> Any:
+        # This is how `dataclasses.replace` makes its copy.
+        return Graph(**fields)
+
+    @classmethod
+    def having(cls, **known: Any) -> Graph:
+        graph = object.__new__(cls)
+        vars(graph).update({"truths": {}} | known)
+        return graph
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Another process, perhaps on another machine, cannot use this one's open files.
+        return Graph, tuple(getattr(self, field.name) for field in dataclasses.fields(Graph))
 
 
 def direction_note(graph: Graph) -> str:

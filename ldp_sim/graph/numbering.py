@@ -110,7 +110,9 @@ def _bits_of(limit: int, values: Ints) -> Array | None:
     """A bit for each of the values, or None unless all are in `range(limit)`."""
     if values.min(initial=0) < 0 or (high := int(values.max(initial=0))) >= limit:
         return None
-    _mark(values, words := np.zeros(high // 32 + 1, np.uint32))
+    words = np.zeros(high // 32 + 1, np.uint32)
+    if len(values):
+        _mark(values, words)
     return words
 
 

@@ -8,12 +8,13 @@ import functools
 import os
 import shutil
 import tempfile
+import threading
 import weakref
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -152,7 +153,7 @@ class Stored:
 
     def __getitem__(self, part: slice) -> "Stored":
         start = self.start + int(part.start) * self.dtype.itemsize
-        return replace(self, start=start, size=int(part.stop - part.start))
+        return Stored(self.file, start, int(part.stop - part.start), self.dtype)
 
     def portable(self) -> "Array | Stored":
         return loaded(self) if has_workers() and isinstance(self.file, Scratch) else self
@@ -170,6 +171,14 @@ def loaded(values: Array | Stored) -> Array:
         ):
             return found
     raise _OutOfReach(f"The graph's edges in {values.file} were lost while it was read. Read it again.")
+
+
+def joined(arrays: Iterable[Array], dtype: Any) -> Array:
+    """The arrays end to end, in a temporary file."""
+    scratch = Scratch()
+    for values in arrays:
+        scratch.append(values.astype(dtype, copy=False))
+    return scratch.mapped(dtype)
 
 
 def shared(values: Array, topic: str) -> Array | Stored:
@@ -190,9 +199,16 @@ def _own_name(process: int) -> str:
 
 
 def drop_shared(topic: str) -> None:
-    for path in Path(folder).glob(f"{topic}-*") if (folder := _shared.get()) else ():
+    """Freeing large files mostly waits for the disk, so it happens beside the next step."""
+    for path in list(Path(folder).glob(f"{topic}-*")) if (folder := _shared.get()) else ():
+        # The name must be free at once, as a second reading would use it again.
         with suppress(OSError):
-            path.unlink()
+            threading.Thread(target=_remove, args=[path.rename(path.with_name(os.urandom(8).hex()))]).start()
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
 
 
 def within_reach(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
@@ -279,9 +295,15 @@ class Ends:
         self._may_spill = self.is_spilled or has_room()
         if self._may_spill:
             self._scratch = self._scratch or Scratch()
-            part = self._latest[: self._filled]
-            self._stored.append((self._scratch.store(part), []))
+            self._stored.append((self._scratch.store(shared(self.latest(), "ends")), []))
             self._filled = 0
+
+    def seal(self) -> None:
+        """No more will come. If any are stored, then all are, and this process need work on none."""
+        if self.is_spilled:
+            if self._filled:
+                self._spill()
+            self._latest = np.empty(0, np.int32)
 
     def change(self, change: Change, is_small: bool = False) -> None:
         """Alter every value so far, by a function that works in place and gives the same result each time.

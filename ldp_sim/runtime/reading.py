@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from ldp_sim.graph.spill import shared_folder, sharing
+from ldp_sim.graph.spill import drop_shared, shared_folder, sharing
 from ldp_sim.graph.threads import on_one_thread
 from ldp_sim.graph.workers import lending
 from ldp_sim.portable import is_windows
@@ -42,6 +42,7 @@ def reading_with_tasks(source: Any, placement: Placement, progress: Progress) ->
 
         with lending(in_order):
             yield
+        drop_shared("sorted")
 
 
 def _call(folder: str | None, task: tuple[Callable[[Any], Any], Any]) -> Any:

@@ -15,6 +15,7 @@ from ldp_sim.formats.files import source, text
 from ldp_sim.formats.load import load_graph
 from ldp_sim.formats.table import rows, scan
 from ldp_sim.graph import spill
+from ldp_sim.graph.pieces import PiecedGraph
 from ldp_sim.graph.workers import lending
 from ldp_sim.runtime import reading
 from tests.graph.test_build import check
@@ -53,7 +54,7 @@ class Workers:
 
     def scanned_lines(self):
         found = (chunk for result in self.results if isinstance(result, list) for chunk in result)
-        return sum(chunk.count(b"\n") for chunk in found if isinstance(chunk, text.Scanned))
+        return sum(chunk.line_count for chunk in found if isinstance(chunk, text.Scanned))
 
 
 @contextmanager
@@ -100,6 +101,9 @@ READABLE = {
     "a code page": ({"odd": {3000: b"caf\xe9 12\n"}}, {}),
     "skipped lines": ({}, {"format": "skip=70"}),
     "weights": ({"row": "{} {} 0.5\n"}, {"weights": "3", "weight_range": (0, 1)}),
+    "directions": ({}, {"directed": True}),
+    "two sides": ({}, {"bipartite": True}),
+    "a long line": (CSV | {"odd": {2340: b"1,2," + b"x" * 9000 + b"\n"}}, {}),
     "rows within a quote": (CSV | {"odd": {2340: b'1,2,"a\n', 2400: b'b"\n'}}, {}),
 }
 REFUSED = {
@@ -124,6 +128,16 @@ def test_workers_change_no_graph_note_or_error(small, tmp_path, case):
     assert list(tmp_path.iterdir()) == [folder]
     assert place[0] in alone if place else isinstance(alone, tuple)
     assert workers.scanned_lines() > (1500 if place else 4000)
+
+
+@pytest.mark.parametrize("kind", [{}, {"directed": True}, {"bipartite": True}])
+def test_convert_writes_the_same_file_from_the_workers_pieces(small, tmp_path, monkeypatch, kind):
+    folder, alone, shared = write(tmp_path / "parts"), tmp_path / "alone.ldpg", tmp_path / "shared.ldpg"
+    ldp_sim.convert(folder, alone, engine="inline", **kind)
+    monkeypatch.delattr(PiecedGraph, "neighbours")
+    with lending(Workers()), spill.shared_folder():
+        ldp_sim.convert(folder, shared, engine="inline", **kind)
+    assert shared.read_bytes() == alone.read_bytes()
 
 
 def test_workers_read_parquet(small, tmp_path):

@@ -2,6 +2,7 @@
 
 import errno
 import tracemalloc
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from ldp_sim import InputError
 from ldp_sim.formats.graphs.binary import read_binary, write_binary
 from ldp_sim.graph import compress, spill
 from ldp_sim.graph.build import GraphBuilder, with_labels
+from ldp_sim.graph.options import KindOptions
 from tests.graph.test_build import check
 
 
@@ -52,6 +54,40 @@ def test_spilled_edges_may_be_loops_alone_turn_to_text_or_have_two_sides(small_p
         builder.add(["a", "1"] * 700)
     check(builder.finish(), texts + [("a", "1")] * 2800)
     check(builder_of(pairs).finish_bipartite(), [(f"left-{u}", f"right-{v}") for u, v in texts])
+
+
+@pytest.mark.parametrize("way", ["numpy", "kernels", "disk"])
+@pytest.mark.parametrize("weights", [{}, {"weight_range": (0, 10**6), "repeats": "sum"}])
+@pytest.mark.parametrize("shape", [{}, {"directed": True}, {"bipartite": True}])
+def test_every_kind_is_built_alike_in_every_way(monkeypatch, request, way, weights, shape):
+    monkeypatch.setattr(compress, "KERNEL_PAIRS", 0 if way == "kernels" else 1 << 20)
+    if way == "disk":
+        request.getfixturevalue("small_parts")
+    rng, builder = np.random.default_rng(2), GraphBuilder(KindOptions.of(**shape, **weights))
+    pairs, values = (
+        3 * (np.array([300, 5000]) * rng.random((6000, 2)) ** 4).astype(np.int64),
+        rng.integers(9, size=6000),
+    )
+    for part in np.split(np.arange(6000), 15):
+        builder.add(pairs[part].ravel(), values[part])
+    graph, entries = builder.finish(), Counter()
+    rows = [
+        (u, v, w)
+        for (u, v), w in zip(pairs.tolist(), values.tolist(), strict=True)
+        if u != v or "bipartite" in shape
+    ]
+    for u, v, w in rows:
+        entries.update(
+            {(u, v, False): w} | ({} if "bipartite" in shape else {(v, u, "directed" in shape): w})
+        )
+
+    others = graph.kind.item_labels() if "bipartite" in shape else graph.labels
+    incoming = graph.incoming if "directed" in shape else np.zeros(len(graph.neighbours), bool)
+    columns = np.repeat(graph.labels, graph.degrees()), others[graph.neighbours], incoming
+    assert list(zip(*(column.tolist() for column in columns), strict=True)) == sorted(entries)
+    assert not weights or graph.weights.tolist() == [entries[entry] for entry in sorted(entries)]
+    assert (graph.self_loops, graph.duplicates) == (6000 - len(rows), len(rows) - graph.edge_count)
+    assert is_in_a_file(graph) == (way == "disk" and not weights)
 
 
 def test_memory_does_not_grow_with_the_edges_once_they_spill(small_parts, monkeypatch):

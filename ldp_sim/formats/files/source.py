@@ -45,7 +45,7 @@ SPAN_CHUNKS, MOST_PACKED_BYTES = 32, 256 << 20
 _MOST_ITEMS = 3000
 
 Partition = dict[str, str | None]
-Prepare = Callable[[bytes], list[bytes]]
+Prepare = Callable[[Iterator[bytes]], Iterator[bytes]]
 Read = Callable[["Source", "Span | None"], Iterator[Any]]
 
 _STREAMS: dict[bytes, Any] = {
@@ -145,7 +145,7 @@ class Source:
     def chunks(self, prepare: Prepare | None = None) -> Iterator[bytes]:
         """The decompressed bytes, about `CHUNK_BYTES` at a time.
 
-        A folder's workers may put in a chunk's place what `prepare` makes of it.
+        A folder's workers may put in some chunks' place what `prepare` makes of them.
         """
         if self.typed:
             raise self.error("this is a table with typed columns. Leave the format's name out of --format.")
@@ -338,7 +338,7 @@ class _Folder(Source):
 
 def _chunks_of(prepare: Prepare | None, part: Source, span: Span | None) -> Iterator[bytes]:
     chunks = part.chunks() if span is None or span.start is None else part.chunks_from(span.start)
-    return chunks if prepare is None else itertools.chain.from_iterable(map(prepare, chunks))
+    return chunks if prepare is None else filter(None, prepare(chunks))
 
 
 def _cells_of(

@@ -4,7 +4,6 @@ import codecs
 import functools
 import io
 import itertools
-import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
@@ -41,9 +40,10 @@ class Block(NamedTuple):
 
 
 class Scanned(bytes):
-    """Whole lines from which a worker has taken the `fields`. If it needed no more, they are blank."""
+    """Whole lines from which a worker has taken the `fields`. If it needed no more, a few blanks stand in."""
 
     fields: Fields
+    line_count: int
 
 
 def blocks(source: Source, start: int = 1, scan: Scan | None = None) -> Iterator[Block]:
@@ -78,25 +78,30 @@ def blocks(source: Source, start: int = 1, scan: Scan | None = None) -> Iterator
             yield Block(line, data)
 
 
-def _with_fields(scan: Scan, lead: int, chunk: bytes) -> list[bytes]:
-    """The chunk in three: its first `lead` lines, the other whole lines as `Scanned`, and the rest.
+def _with_fields(scan: Scan, lead: int, chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """The same text, with runs of whole lines as `Scanned`.
 
-    A worker knows nothing of other chunks. So it leaves to the reader the lines that may be cut or may lie
-    above the rows, and any chunk that takes decoding.
+    A worker knows nothing of other spans. So it leaves to the reader the first `lead` lines, which may be cut
+    or may lie above the rows, and any chunk that takes decoding.
     """
-    head = re.match(rb"(?:[^\n]*+\n){%d}" % min(lead, len(chunk)), chunk)
-    if head is None or not chunk.isascii() or b"\0" in chunk:
-        return [chunk]
-    stop = chunk.rfind(b"\n") + 1
-    text = chunk[head.end() : stop].replace(b"\r\n", b"\n")
-    if b"\r" in text or (fields := scan(text)) is None:
-        return [chunk]
-    count = count_lines(text)
-    # Within a quoted field, so many lines with no quote are an error whatever they hold.
-    is_spent = fields.integers is not None and count > MAX_QUOTED_LINES and b'"' not in text
-    scanned = Scanned(b"\n" * count if is_spent else text)
-    scanned.fields = fields.compact()
-    return [head[0], scanned, chunk[stop:]]
+    rest = b""
+    for chunk in chunks:
+        stop = chunk.rfind(b"\n") + 1 or len(chunk)
+        text, rest = b"".join([rest, memoryview(chunk)[:stop]]), chunk[stop:]
+        *head, body = text.split(b"\n", lead)
+        yield text[: len(text) - len(body)]
+        lead = max(lead - len(head), not text.endswith(b"\n"))
+        text = body.replace(b"\r\n", b"\n") if b"\r" in body else body
+        if lead or not text.isascii() or b"\0" in text or b"\r" in text or not (fields := scan(text)):
+            yield body
+            continue
+        count = count_lines(text)
+        # Within a quoted field, so many lines with no quote are an error whatever they hold.
+        is_spent = fields.integers is not None and count > MAX_QUOTED_LINES and b'"' not in text
+        scanned = Scanned(b"\n" * (MAX_QUOTED_LINES + 1) if is_spent else text)
+        scanned.fields, scanned.line_count = fields.compact(), count
+        yield scanned
+    yield rest
 
 
 def lines(source: Source) -> Iterator[tuple[int, str]]:

@@ -1,6 +1,5 @@
 """The binary graph file, which can be read by vertex range. docs/formats.md gives the layout."""
 
-import dataclasses
 import itertools
 import json
 import mmap
@@ -13,15 +12,15 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from ldp_sim.arrays import Array, Bools, Floats, Ints, byte_pieces, is_increasing, kernel
+from ldp_sim.arrays import Array, Bools, Floats, Ints, is_increasing, kernel
 from ldp_sim.errors import InputError
 from ldp_sim.formats.files.saving import replacing
 from ldp_sim.graph.assemble import from_arrays
-from ldp_sim.graph.graph import Graph, Rows
+from ldp_sim.graph.graph import Graph, LazyGraph, Rows
 from ldp_sim.graph.kinds import PLAIN, Kind
 from ldp_sim.portable import open_to_read, read_at
 
@@ -72,7 +71,7 @@ def write_binary(graph: Graph, path: str | os.PathLike[str]) -> None:
     is_text = graph.labels.dtype == object
     labels = _json_bytes(graph.labels.tolist()) if is_text else _array_bytes(graph.labels, "<i8")
     notes = _json_bytes({"notes": graph.notes, "kind": graph.kind.as_record()})
-    neighbours = byte_pieces(graph.neighbours.astype("<i4", copy=False))
+    neighbours = (_array_bytes(np.frombuffer(piece, np.int32), "<i4") for piece in graph.neighbour_bytes())
     more = [
         _array_bytes(x, dtype)
         for x, dtype in [(graph.weights, "<f8"), (graph.incoming, "u1")]
@@ -83,12 +82,9 @@ def write_binary(graph: Graph, path: str | os.PathLike[str]) -> None:
     with replacing(Path(path)) as file, ThreadPoolExecutor(1) as beside:
         hashed = beside.submit(graph.digest)
         file.seek(_BODY_START)
-        table = bytearray()
-        for chunk in _chunks(sections):
-            file.write(chunk)
-            table += _checksum(chunk)
+        table = b"".join(_written(sections, file))
         file.write(table)
-        sizes = graph.n, len(graph.neighbours), len(labels), len(notes), graph.self_loops, graph.duplicates
+        sizes = graph.n, graph.offsets[-1], len(labels), len(notes), graph.self_loops, graph.duplicates
         digest = bytes.fromhex(hashed.result())
         header = _HEADER.pack(_MAGIC, _VERSION, flags, *sizes, digest, zlib.crc32(table))
         file.seek(0)
@@ -236,28 +232,21 @@ class _File:
         return data
 
 
-class _StoredGraph(Graph):
+class _StoredGraph(LazyGraph):
     """A graph whose edges stay in their file."""
 
     _file: _File
 
-    def __new__(cls, **fields: Any) -> Any:
-        # This is how `dataclasses.replace` makes its copy, which the file no longer describes.
-        return Graph(**fields)
-
     @classmethod
     def of(cls, file: _File) -> Graph:
-        graph, header = object.__new__(cls), file.header
+        header = file.header
         if header.flags & _TEXT_LABELS:
             labels = np.array(file.texts(file.json(file.labels_start, header.label_bytes)), dtype=object)
         else:
             labels = file.array(file.labels_start, header.n, "<i8")
         file.require(len(labels) == header.n and is_increasing(labels), "its labels are out of order")
         counts = {"self_loops": header.self_loops, "duplicates": header.duplicates}
-        vars(graph).update(
-            counts, _file=file, labels=labels, notes=tuple(file.notes), kind=file.kind, truths={}
-        )
-        return graph
+        return cls.having(_file=file, labels=labels, notes=tuple(file.notes), kind=file.kind, **counts)
 
     @cached_property
     def offsets(self) -> Ints:
@@ -309,10 +298,6 @@ class _StoredGraph(Graph):
     def __repr__(self) -> str:
         return f"<Graph of {self.n} vertices and {self.edge_count} edges in {self._file.path}>"
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Another process, perhaps on another machine, cannot use this one's open file.
-        return Graph, tuple(getattr(self, field.name) for field in dataclasses.fields(Graph))
-
 
 @kernel
 def _are_simple(owners: Ints, n: int, offsets: Ints, keys: Ints, shift: int) -> bool:
@@ -348,15 +333,19 @@ def _json_bytes(value: Any) -> memoryview:
     return memoryview(json.dumps(value, separators=(",", ":")).encode())
 
 
-def _chunks(sections: Iterable[memoryview]) -> Iterator[bytearray]:
-    chunk = bytearray()
+def _written(sections: Iterable[memoryview], file: BinaryIO) -> Iterator[bytes]:
+    """Writes the body, and gives the checksum of each chunk."""
+    checksum, room = 0, _CHUNK
     for section in sections:
+        file.write(section)
         while section:
-            room = _CHUNK - len(chunk)
-            chunk += section[:room]
-            section = section[room:]
-            if len(chunk) == _CHUNK:
-                yield chunk
-                chunk = bytearray()
-    if chunk:
-        yield chunk
+            checksum, section, room = (
+                zlib.crc32(section[:room], checksum),
+                section[room:],
+                room - len(section),
+            )
+            if room <= 0:
+                yield checksum.to_bytes(4, "little")
+                checksum, room = 0, _CHUNK
+    if room < _CHUNK:
+        yield checksum.to_bytes(4, "little")

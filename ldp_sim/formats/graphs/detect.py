@@ -1,6 +1,5 @@
 """Telling a file's format, by its content where that shows it and else by its name, and reading it."""
 
-import dataclasses
 import re
 from collections.abc import Callable
 from pathlib import PurePath
@@ -81,7 +80,7 @@ def read_graph(source: Source, reader: Callable[[Source], Graph] | None = None) 
         graph = in_two_sides(graph, source.items, kind, source.name)
     for labels in graph.labels, graph.kind.item_labels():
         check_spellings(source, labels)
-    return dataclasses.replace(graph, notes=tuple(filter(kind.drops, [*source.notes, *graph.notes])))
+    return graph.noting(notes=tuple(filter(kind.drops, [*source.notes, *graph.notes])))
 
 
 def detect_format(source: Source) -> str:

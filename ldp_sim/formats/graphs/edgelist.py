@@ -55,9 +55,7 @@ def read_edge_list(source: Source, declared: Array | None = None) -> Graph:
     table.describe({at: role for at, role in roles.items() if at is not None})
     table.doubt_numbers([] if weight is None else [weight])
     note_the_rest(source, layout, graph)
-    if table.lone_count:
-        return dataclasses.replace(graph, self_loops=graph.self_loops - table.lone_count)
-    return graph
+    return graph.noting(self_loops=graph.self_loops - table.lone_count)
 
 
 def note_the_rest(source: Source, layout: Layout, graph: Graph) -> None:
@@ -87,7 +85,7 @@ def _read(table: Table, weight: int | None, konect: Konect, declared: Array | No
     text_codes, mirror = TextCodes(builder), konect.kind == "sym" and source.options.kind.directed
     for block, fields in table.scanned(table.columns, weight, is_shared=True):
         if fields is not None:
-            if fields.stored and not (builder.options or builder.has_text):
+            if fields.stored and not (mirror or builder.has_text or builder.options.weight_range):
                 builder.add_stored(fields.stored)
                 continue
             ends = loaded(fields.stored) if fields.stored else fields.integers

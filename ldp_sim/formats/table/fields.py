@@ -63,7 +63,8 @@ def split(text: str, delimiter: str, quotes: bool = True, escapes: bool = True) 
 
 
 def count_lines(data: bytes) -> int:
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+    """A block that a worker has scanned knows its `line_count`."""
+    return getattr(data, "line_count", 0) or int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
 
 
 def composed(text: str) -> str:
