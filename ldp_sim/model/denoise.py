@@ -111,7 +111,7 @@ def looked_up(table: Array, rows: Ints, out: Array | None = None) -> Array:
     """`table[rows]`, with no long temporary array."""
     out = np.empty((len(rows), *table.shape[1:]), table.dtype) if out is None else out
     for part in pieces(len(rows)):
-        table.take(rows[part].astype(np.intp), axis=0, out=out[part], mode="clip")
+        out[part] = table.take(rows[part].astype(np.intp), axis=0)
     return out
 
 

@@ -10,14 +10,21 @@ from benchmarks.measure import ldp_sim, median, probe
 def run(bench: Benchmark) -> None:
     if not bench.options.large:
         return
-    small, large = (_cpu_by_role(bench, size) for size in (bench.vertices // 10, 6 * bench.vertices))
-    driver, server, vertices = (large[role] - small[role] for role in ("driver", "server", "vertices"))
-    show(
-        f"Serial CPU time on {60 * bench.vertices:,} edges",
-        f"driver {driver:.2f} s, server {server:.2f} s",
-        f"with the vertex actors, {driver + server + vertices:.2f} s",
-        (driver + server) / (driver + server + vertices),
-    )
+    sizes = bench.vertices // 10, 6 * bench.vertices
+    small, large = ([probe("cpu_by_role", bench.stored(n)).json for _ in range(bench.repeats)] for n in sizes)
+
+    def growth(role: str, modes: int) -> float:
+        before, after = (statistics.median(sum(run[role][:modes]) for run in runs) for runs in (small, large))
+        return float(after - before)
+
+    for modes, what in (1, "user"), (2, "CPU"):
+        driver, server, vertices = (growth(role, modes) for role in ("driver", "server", "vertices"))
+        show(
+            f"Serial {what} time on {60 * bench.vertices:,} edges",
+            f"driver {driver:.2f} s, server {server:.2f} s",
+            f"with the vertex actors, {driver + server + vertices:.2f} s",
+            (driver + server) / (driver + server + vertices),
+        )
     _speed_up(bench, driver + server, vertices)
     memory.run(bench, 10)
     once, tenfold = (ldp_sim("run", bench.graph(factor * bench.vertices)).seconds for factor in (1, 10))
@@ -40,8 +47,3 @@ def _speed_up(bench: Benchmark, serial: float, parallel: float) -> None:
     show(f"{what}, two actors", f"{two:.1f} s", f"one actor, {one:.1f} s", one / two)
     for actors in (2, 16, 64):
         show(f"{what}, {actors} actors", "predicted, not measured", "one actor", predicted(actors))
-
-
-def _cpu_by_role(bench: Benchmark, vertices: int) -> dict[str, float]:
-    runs = [probe("cpu_by_role", bench.stored(vertices)).json for _ in range(bench.repeats)]
-    return {role: statistics.median(run[role] for run in runs) for role in runs[0]}

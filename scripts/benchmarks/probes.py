@@ -1,6 +1,7 @@
 """Measurements that each need a process of their own. Each prints one JSON value."""
 
 import json
+import os
 import statistics
 import sys
 import tempfile
@@ -70,6 +71,20 @@ def idle_ray() -> None:
         time.sleep(3)
 
 
+def convert_on_running_ray(folder: str, out: str, workers: str) -> float:
+    """Seconds to convert on a Ray that is up already, as a cluster is."""
+    import ldp_sim
+    from ldp_sim.runtime.placement import Placement
+    from ldp_sim.runtime.progress import SILENT
+    from ldp_sim.runtime.ray.session import ray_session
+
+    with ray_session(Placement(actors=int(workers)), 2**31, SILENT, servers=0):
+        time.sleep(2)
+        began = time.perf_counter()
+        ldp_sim.convert(folder, out, actors=int(workers))
+        return time.perf_counter() - began
+
+
 def _actors(title: str) -> list[Any]:
     import psutil
 
@@ -94,16 +109,16 @@ def _watched_run(graph: str, look: Callable[[], None], **options: Any) -> dict[s
         return ldp_sim.run(graph, epsilon=1, out=out, evaluate=False, **options).summary
 
 
-def cpu_by_role(graph: str) -> dict[str, float]:
-    """CPU seconds of a run of the default protocol."""
+def cpu_by_role(graph: str) -> dict[str, Any]:
+    """The user and the system CPU seconds of a run of the default protocol."""
     seconds = {}
 
     def look() -> None:
         for role in ("Vertex", "Server"):
-            seconds[role] = sum(sum(actor.cpu_times()[:2]) for actor in _actors(role))
+            seconds[role] = [sum(actor.cpu_times()[mode] for actor in _actors(role)) for mode in (0, 1)]
 
     _watched_run(graph, look)
-    return {"vertices": seconds["Vertex"], "server": seconds["Server"], "driver": time.process_time()}
+    return {"vertices": seconds["Vertex"], "server": seconds["Server"], "driver": os.times()[:2]}
 
 
 def actor_per_vertex(vertices: str, forks: str) -> dict[str, float]:

@@ -1,5 +1,6 @@
 import csv
 import errno
+import functools
 
 import networkx as nx
 import numpy as np
@@ -15,6 +16,7 @@ from ldp_sim.formats.graphs.write import write_graph
 from ldp_sim.formats.load import load_graph
 from ldp_sim.graph.build import from_labelled_pairs
 from ldp_sim.graph.generators.specs import generate
+from ldp_sim.graph.workers import lending
 
 TEXTS = st.text("ab1 \t\n\",;|#%=-'é\u2028\xa0", min_size=1, max_size=4) | st.sampled_from(
     ["source", "target"]
@@ -129,3 +131,24 @@ def test_long_tables_of_integers_are_spelt_as_short_ones(tmp_path, monkeypatch):
     results.write_csv(tmp_path / "long.csv", ["a", "b"], values, values[::-1].astype(np.int8))
     rows = zip(values.tolist(), values[::-1].astype(np.int8).tolist(), strict=True)
     assert (tmp_path / "long.csv").read_text() == "a,b\n" + "".join(f"{a},{b}\n" for a, b in rows)
+
+
+@pytest.mark.parametrize("lost", [False, True])
+def test_workers_write_their_rows_in_place_or_give_them_back(tmp_path, monkeypatch, lost):
+    bounds = [sign * 10**digits + step for digits in range(19) for sign in (1, -1) for step in (-1, 0, 1)]
+    values = np.array([*sorted(bounds), 2**63 - 1, -(2**63), 127, 128, -128, -129, *range(10, 30)])
+    columns, sent_back = (values, np.random.default_rng(0).permutation(values), values.astype(np.int8)), []
+
+    def workers(function, tasks):
+        away = functools.partial(function.func, str(tmp_path / "elsewhere"))
+        # Later rows may reach the file before earlier ones.
+        for at, task in reversed(list(enumerate(tasks))):
+            sent_back.append((away if lost and at % 2 else function)(task))
+        return reversed(sent_back)
+
+    monkeypatch.setattr(results, "_ROWS_A_WORKER", 3)
+    with lending(workers):
+        results.write_csv(tmp_path / "long.csv", ["a", "b", "c"], *columns)
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    assert (tmp_path / "long.csv").read_text() == "a,b,c\n" + "".join(f"{a},{b},{c}\n" for a, b, c in rows)
+    assert any(text for _, text in sent_back) == lost and len(list(tmp_path.iterdir())) == 1

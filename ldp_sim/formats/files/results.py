@@ -3,7 +3,8 @@
 import functools
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -33,30 +34,54 @@ def write_csv(path: str | os.PathLike[str], header: Sequence[str], labels: Array
     """Write a row for each label, in UTF-8. The file appears whole or not at all."""
     if len(header) != 1 + len(columns) or any(len(column) != len(labels) for column in columns):
         raise ValueError("Each column needs a name, and a value for every label.")
-    kinds = {column.dtype.kind for column in (labels, *columns)}
+    table, kinds = [labels, *columns], {column.dtype.kind for column in (labels, *columns)}
     is_shared = has_workers() and len(labels) > _ROWS_A_WORKER
-    spelt: Callable[[list[Array]], bytes | Array] = _text_rows
-    if kinds == {"i"} and (is_shared or len(labels) >= _WORTH_A_KERNEL):
+    spelt: Callable[[list[Array]], bytes | memoryview] = _text_rows
+    if kinds == {"i"} and len(labels) >= _WORTH_A_KERNEL:
         spelt = _integer_rows
     elif kinds <= set("iuf"):
         spelt = functools.partial(numeric_rows, delimiter=",")
     size = _ROWS_A_WORKER if is_shared else _ROWS_AT_ONCE
-    parts = ([each[at : at + size] for each in (labels, *columns)] for at in range(0, len(labels), size))
+    parts = ([each[at : at + size] for each in table] for at in range(0, len(labels), size))
     with replacing(Path(path)) as file:
         file.write(_text_rows([np.array([name], dtype=object) for name in header]))
-        for text in on_workers(spelt, map(_compact, parts)) if is_shared else map(spelt, parts):
-            file.write(text if isinstance(text, bytes) else text.data)
+        if is_shared and kinds == {"i"}:
+            tasks = _placed(parts, file.tell())
+            for start, rest in on_workers(functools.partial(_write_rows, file.name), tasks):
+                file.seek(start)
+                file.write(rest)
+        else:
+            file.writelines(on_workers(spelt, parts) if is_shared else map(spelt, parts))
 
 
-def _compact(columns: list[Array]) -> list[Array]:
-    """For another process: without gaps, and in 32 bits where that holds the values."""
-    return [
-        each.astype(np.int32 if each.dtype == np.int64 and _fits(each) else each.dtype) for each in columns
+def _placed(parts: Iterable[list[Array]], start: int) -> Iterator[tuple[int, list[Array]]]:
+    """Each part of a table of integers, in narrow types, with the byte at which its text starts."""
+    for part in parts:
+        columns = [values.astype(np.min_scalar_type(min(values.min(), ~values.max(), -1))) for values in part]
+        yield start, columns
+        start += sum(map(_text_size, columns))
+
+
+def _text_size(values: Ints) -> int:
+    """A cell has a digit, a separator, perhaps a sign, and a byte for each power of ten that it reaches."""
+    low, high = int(values.min()), int(values.max())
+    powers = [10**digits for digits in range(1, len(str(max(high, -low))))]
+    bounds = [
+        *(values >= power for power in powers),
+        *(values <= -power for power in [1, *powers] if low < 0),
     ]
+    return 2 * len(values) + int(sum(map(np.count_nonzero, bounds)))
 
 
-def _fits(values: Array) -> bool:
-    return bool(values.min() >= -(2**31) and values.max() < 2**31)
+def _write_rows(path: str, task: tuple[int, list[Array]]) -> tuple[int, bytes]:
+    """Writes the rows in their place. A worker that cannot reach the file gives them back."""
+    start, text = task[0], _integer_rows(task[1])
+    with suppress(OSError):
+        with open(path, "r+b") as file:
+            file.seek(start)
+            file.write(text)
+        return start, b""
+    return start, text.tobytes()
 
 
 def _text_rows(columns: list[Array]) -> bytes:
@@ -70,9 +95,9 @@ def _quoted_cell(label: object) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
-def _integer_rows(columns: list[Array]) -> Array:
+def _integer_rows(columns: list[Array]) -> memoryview:
     text = np.empty(21 * len(columns) * len(columns[0]), np.uint8)
-    return text[_spell_backwards(np.array(columns, np.int64), text) :]
+    return text[_spell_backwards(np.array(columns, np.int64), text) :].data
 
 
 @kernel
