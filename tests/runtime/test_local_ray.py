@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import ldp_sim
+from ldp_sim.experiments.journal import FILE_NAME
 from tests.runtime.cluster import isolated
 from tests.runtime.support import (
     GRAPH,
@@ -145,6 +146,18 @@ def test_a_raylet_that_dies_while_the_actors_start_is_reported_at_once():
     with pytest.raises(ldp_sim.RunError, match="The local Ray has died: its raylet"):
         ldp_sim.run("karate", epsilon=5, actors=1, out=False, progress=Kill())
     assert set(descendants()) <= before
+
+
+def test_a_raylet_that_dies_during_a_sweep_is_named(tmp_path):
+    scenario, journal = tmp_path / "long.toml", tmp_path / "sweep" / FILE_NAME
+    scenario.write_text('graphs = ["karate"]\nprotocols = ["degree-core"]\nepsilons = [1]\nrepeats = 50000\n')
+    process = launch("sweep", scenario, "--out", journal.parent)
+    wait_until(lambda: journal.exists() and journal.read_text().count("\n") > 2, "the first trials")
+    family = descendants(process.pid)
+    next(member for member in family if is_running(member) and member.name() == "raylet").kill()
+    status, _, err = outcome(process)
+    assert status == 1 and "The local Ray has died: its raylet" in err and "Traceback" not in err, err
+    assert_all_end(family)
 
 
 def test_running_out_of_memory_is_one_line(cli, monkeypatch):

@@ -101,6 +101,7 @@ def _as_tasks(
             try:
                 node, result = ray.get(done)
             except ray.exceptions.RayError as error:
+                session.require_running()
                 node, result = "", RunError(f"A task failed on Ray.\n{error}")
             if nodes and not nodes.has_checked(node):
                 nodes.check_code()

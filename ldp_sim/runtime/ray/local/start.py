@@ -92,7 +92,7 @@ def local_ray(workers: int) -> Iterator[Callable[[], None]]:
             if dead := [name for process, name in ours.items() if not is_running(process)]:
                 raise RunError(
                     f"The local Ray has died: its {dead[0]} process was killed, perhaps for lack of memory. "
-                    "The finished rounds are safe: see `ldp-sim resume --help`."
+                    "Finished rounds and trials are safe: use `ldp-sim resume`, or repeat a sweep."
                 )
 
         yield require_running
