@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ldp_sim.api.result import Result
+from ldp_sim.errors import InputError
 from ldp_sim.plugins.registry import Given
 from ldp_sim.runtime import results
 from ldp_sim.runtime.folder import RunFolder
+from ldp_sim.runtime.spending import QUESTIONS
 from ldp_sim.tasks.answer import Evaluation
 from ldp_sim.tasks.base import Task
 
@@ -31,6 +33,11 @@ def load(folder: str | os.PathLike[str], protocol: Given | None = None) -> "Resu
         from ldp_sim.api.sweeps import load_sweep
 
         return load_sweep(Path(folder))
+    if not RunFolder(folder).holds_a_run() and (questions := sorted(Path(folder).glob(QUESTIONS))):
+        raise InputError(
+            f"{folder} holds a study. Load one of its questions, such as {questions[0].parent}, or go on "
+            "with ldp_sim.Study(graph, out=...)."
+        )
     finished, scores = results.read(RunFolder(folder)), {}
     if (figures := finished.folder.stored("private/evaluation.json")) is not None:
         for name in ("", *finished.parts):

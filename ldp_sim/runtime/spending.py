@@ -13,6 +13,7 @@ from ldp_sim.runtime.folder import Out, RunFolder, stem_of
 
 VERSION = 1
 _FILE = "private/study.json"
+QUESTIONS = "[0-9]*-*/transcript.ldpt"
 # Seconds to wait for the lock, which others hold only to write one small file.
 _PATIENCE = 60
 
@@ -39,7 +40,7 @@ class Spending:
         """Refuse a place that neither holds a study nor can take one. It precedes reading the graph."""
         if isinstance(out, str | os.PathLike):
             # Listed first: a budget that is being made appears before its first question does.
-            runs = list(Path(out).glob("[0-9]*-*/transcript.ldpt"))
+            runs = list(Path(out).glob(QUESTIONS))
             if os.path.lexists(Path(out, _FILE)):
                 return
             if runs:

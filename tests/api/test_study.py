@@ -39,6 +39,8 @@ def test_the_budget_outlasts_the_study_and_the_graph_is_read_once():
     with pytest.raises(PrivacyError, match=r"only 0\.5 of"):
         again.run("degree-core", epsilon=0.6)
     assert sorted(os.listdir("study")) == [*(each["folder"] for each in again.questions), "private"]
+    with pytest.raises(InputError, match=r"holds a study\. Load one .* study/1-degree-counts"):
+        ldp_sim.load("study")
     for _ in range(5):
         again.run("degree-core", epsilon=0.1, evaluate=False)
     assert study.remaining == 0
