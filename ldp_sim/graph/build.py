@@ -19,6 +19,7 @@ from ldp_sim.graph.numbering import rank_ends, renumber, slices
 from ldp_sim.graph.options import AS_IT_IS, KindOptions
 
 MAX_VERTICES = 2**31 - 1
+_MOST_WAITING = 1 << 14
 NO_WEIGHTS = "Name them with --weights, count each edge's rows with --repeats count, or leave out the range."
 Weights = Floats | Sequence[float] | None
 Lines = Ints | Sequence[int] | int
@@ -140,6 +141,7 @@ class GraphBuilder:
         self._sides: tuple[list[Array | Collection[str]], ...] = [], []
         self._ends = spill.Ends()
         self._declared: list[Ints] = []
+        self._waiting: list[tuple[str, str, float, int]] = []
         self._codes: defaultdict[str, int] | None = None
 
     @property
@@ -148,26 +150,45 @@ class GraphBuilder:
 
     @property
     def pair_count(self) -> int:
-        return self._ends.size // 2
+        return self._ends.size // 2 + len(self._waiting)
+
+    def add_edge(
+        self, source: str, target: str, weight: float = 1, line: int = 0, mirror: bool = False
+    ) -> None:
+        """Add one edge, as `add` does. It waits for others, since a batch takes far less time."""
+        self._waiting.append((source, target, weight, line))
+        if mirror and source != target:
+            self._waiting.append((target, source, weight, line))
+        if len(self._waiting) > _MOST_WAITING:
+            self._flush()
+
+    def _flush(self) -> None:
+        if waiting := self._waiting:
+            self._waiting = []
+            _, _, weights, lines = zip(*waiting, strict=True)
+            self.add([end for edge in waiting for end in edge[:2]], weights, lines)
 
     def add(
         self, ends: Array | Collection[str], weights: Weights = None, lines: Lines = 0, mirror: bool = False
     ) -> None:
         """Add edges, given as source, target, source, target and so on: an array, or texts."""
+        self._flush()
         self.add_codes(self._encode(ends), weights, lines, mirror)
 
     def add_codes(
         self, values: Ints, weights: Weights = None, lines: Lines = 0, mirror: bool = False
     ) -> None:
         """Add edges between labels as `codes` gave them, and with `mirror` the other way round as well."""
+        rows: Ints | slice = slice(None)
+        pairs = values.reshape(-1, 2)
+        if mirror:
+            # Each mirror image follows its edge, so that the first of some repeats is the same both ways.
+            is_kept = np.column_stack([np.ones(len(pairs), np.bool_), pairs[:, 0] != pairs[:, 1]])
+            values, rows = np.stack([pairs, pairs[:, ::-1]], axis=1)[is_kept].ravel(), is_kept.nonzero()[0]
         self._ends.extend(values)
         if self.options.weight_range is not None:
-            self._weights.append(np.broadcast_to(np.array(weights, np.float64), len(values) // 2))
-            self._lines.append(np.broadcast_to(np.array(lines, np.int64), len(values) // 2))
-        if mirror:
-            kept = values[::2] != values[1::2]
-            others = [each[-1][kept] for each in (self._weights, self._lines) if each]
-            self.add_codes(values.reshape(-1, 2)[kept, ::-1].ravel(), *others)
+            self._weights.append(np.broadcast_to(np.array(weights, np.float64), len(pairs))[rows])
+            self._lines.append(np.broadcast_to(np.array(lines, np.int64), len(pairs))[rows])
 
     def add_stored(self, values: spill.Stored) -> None:
         """Add edges between integers to a graph that has no weights and no text yet, without reading them."""
@@ -228,6 +249,7 @@ class GraphBuilder:
 
     def _number(self) -> Array:
         """Leave just the pairs, as vertex numbers, and return the labels."""
+        self._flush()
         self._ends.seal()
         if self._codes is None:
             labels = self._rank_integers()

@@ -133,3 +133,11 @@ def test_grouped_digits_are_read_only_if_they_are_clear(files):
     assert table.numbers("pay").tolist() == [1251.5, 1251.5, 2e6]
     with pytest.warns(InputWarning, match="decimal point"):
         read_attributes(files.save("id;pay\n1;1.251\n2;980\n"))
+
+
+def test_a_row_above_the_header_is_a_title_and_one_below_it_is_named(files):
+    rows = "1,30,a\n2,40,b\n3,50,c\n"
+    table = read_attributes(files.save(f"Person,Details,Home\nid,age,city\n{rows}", "a.csv"), LABELS)
+    assert table.numbers("age").tolist() == [30, 40, 50]
+    with pytest.raises(InputError, match=r"line 2: the row ',years,-' has nothing in column 1"):
+        read_attributes(files.save(f"id,age,city\n,years,-\n{rows}", "a.csv"), LABELS)

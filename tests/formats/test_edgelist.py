@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ldp_sim.errors import InputWarning
 from ldp_sim.graph.graph import DIRECTION_NOTE, WEIGHTS_NOTE
 
 # These tests read doubts from the notes.
@@ -181,3 +182,12 @@ def test_row_order_and_column_swaps_change_nothing(files, pairs, delimiter, rand
         graphs.append(files.graph("".join(delimiter.join(row) + "\n" for row in rows), format="no-missing"))
     assert graphs[0].digest() == graphs[1].digest()
     assert graphs[0].edge_count == len({frozenset(pair) for pair in pairs if pair[0] != pair[1]})
+
+
+@pytest.mark.parametrize(("spelt", "mark"), [("{}.0", ""), *(("{:_}", mark) for mark in ",. '")])
+def test_integers_that_a_spreadsheet_has_respelt_are_warned_of(files, spelt, mark):
+    labels = [spelt.format(label).replace("_", mark) for label in (7, 1001, 1002, 2_000_003)]
+    text = "from;to\n" + "".join(f"{labels[0]};{label}\n" for label in labels[1:])
+    with pytest.warns(InputWarning, match="is no plain integer"):
+        assert files.graph(text).edge_count == 3
+    assert not files.graph(text, format="exact").notes

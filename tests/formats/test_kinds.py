@@ -284,3 +284,21 @@ def test_generated_graphs_of_each_kind():
     sides = generate("bipartite:n=30,m=40,left=20,isolated=2", bipartite=True)
     assert (sides.n, sides.kind.items, sides.edge_count) == (22, tuple(range(20, 30)), 40)
     assert (generate("davis", bipartite=True).n, generate("karate", **RANGE).weights.sum()) == (18, 462)
+
+
+@pytest.mark.parametrize(("repeats", "weight"), [("first", 3), ("last", 4)])
+@pytest.mark.parametrize("kernel_bytes", [0, 1 << 18])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "% sym posweighted\n1 2 3\n2 1 4\n",
+        "*Vertices 2\n*Edges\n1 2 3\n2 1 4\n",
+        "graph [ edge [ source 1 target 2 weight 3 ] edge [ source 2 target 1 weight 4 ] ]",
+    ],
+)
+def test_both_arcs_of_a_repeated_edge_take_the_same_row(
+    files, monkeypatch, text, kernel_bytes, repeats, weight
+):
+    monkeypatch.setattr("ldp_sim.formats.table.scan.KERNEL_BYTES", kernel_bytes)
+    graph = files.graph(text, directed=True, weight_range=(0, 5), repeats=repeats)
+    assert graph.edge_weights().tolist() == [weight, weight]

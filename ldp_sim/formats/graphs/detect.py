@@ -79,7 +79,7 @@ def read_graph(source: Source, reader: Callable[[Source], Graph] | None = None) 
     if kind.bipartite and not graph.kind.bipartite:
         graph = in_two_sides(graph, source.items, kind, source.name)
     for labels in graph.labels, graph.kind.item_labels():
-        check_spellings(source, labels)
+        check_spellings(source, labels, is_table=bool(source.reading))
     return graph.noting(notes=tuple(filter(kind.drops, [*source.notes, *graph.notes])))
 
 

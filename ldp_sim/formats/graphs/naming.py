@@ -21,8 +21,6 @@ class NodesAndEdges:
         self.weight, self.is_directed = (source.options.kind.weights or "weight").lower(), False
         self._source = source
         self._builder = source.builder(has_sides=False)
-        # The ends, weight and line of the latest edges, apart by whether they are two arcs.
-        self._edges: tuple[list[tuple[str, str, float, int]], ...] = [], []
 
     def add_node(self, line: int, id: str | None, name: str | None, side: str | None) -> None:
         if not id:
@@ -38,23 +36,13 @@ class NodesAndEdges:
             raise self._source.error("this edge needs a source and a target. Complete or remove it.", line)
         kind, is_arc = self._source.options.kind, self.is_directed if is_directed is None else is_directed
         weight = plain_number(values.get(self.weight, "")) if kind.reads_weights else 1
-        waiting = self._edges[kind.directed and not is_arc]
-        waiting.append((values["source"], values["target"], weight, line))
+        self._builder.add_edge(values["source"], values["target"], weight, line, kind.directed and not is_arc)
         if is_arc:
             self._source.note(DIRECTION_NOTE)
         if values.keys() - {"id", "source", "target", "type", "directed"}:
             self._source.note(WEIGHTS_NOTE if {"weight", "value"} & values.keys() else str(WEIGHTS_NOTE))
-        if len(waiting) > 1 << 15:
-            self._flush()
-
-    def _flush(self) -> None:
-        for mirror, edges in enumerate(self._edges):
-            ends = [end for edge in edges for end in edge[:2]]
-            self._builder.add(ends, [edge[2] for edge in edges], [edge[3] for edge in edges], bool(mirror))
-            edges.clear()
 
     def finish(self, names_by_default: bool) -> Graph:
-        self._flush()
         self._builder.declare(self.names)
         graph = self._builder.finish()
         if undeclared := graph.n - len(self.names):

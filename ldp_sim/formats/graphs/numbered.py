@@ -23,14 +23,10 @@ class NumberedEdges:
         self._limits = n, n if right is None else right
         self._builder = source.builder(has_sides=right is not None)
         self._is_weighted = source.options.kind.weight_range is not None
-        self._waiting: list[int] = []
-        self._rows: list[tuple[float, int]] = []
 
     def are_undirected(self, is_so: bool = True) -> None:
         """An undirected edge is two arcs, and between two sides its mirror image is an edge of its own."""
-        if self._mirror != (is_so and (self._source.options.kind.directed or self._right is not None)):
-            self._flush()
-            self._mirror = not self._mirror
+        self._mirror = is_so and (self._source.options.kind.directed or self._right is not None)
 
     def scan(self, block: Block, first: int = 0) -> Fields | None:
         """The edges from this column on by the fast path, or None if they must be read row by row."""
@@ -44,7 +40,6 @@ class NumberedEdges:
         self.add_checked(fields.integers, fields.weights, fields.lines(block.line))
 
     def add_checked(self, ends: Ints, weights: Weights, lines: Lines) -> None:
-        self._flush()
         self.count += len(ends) // 2
         self._builder.add(ends, weights, lines, self._mirror)
 
@@ -52,35 +47,26 @@ class NumberedEdges:
         """Add the edge in the first two fields, with any weight in the third."""
         if len(fields) < 2:
             raise self._source.error("an edge needs two vertices. Complete or remove this row.", line)
-        self._waiting += self.vertex(line, fields[0]), self.vertex(line, fields[1], side=1)
-        if self._is_weighted:  # Fortran writes 1D0 for 1E0.
-            self._rows.append((plain_number("".join(fields[2:3]).lower().replace("d", "e")), line))
+        # Fortran writes 1D0 for 1E0.
+        weight = plain_number("".join(fields[2:3]).lower().replace("d", "e")) if self._is_weighted else 1
+        ends = self.vertex(line, fields[0]), self.vertex(line, fields[1], side=1)
+        self._builder.add_edge(*ends, weight, line, self._mirror)
         self.count += 1
-        if len(self._waiting) > 1 << 16:
-            self._flush()
 
-    def vertex(self, line: int, field: str, side: int = 0) -> int:
+    def vertex(self, line: int, field: str, side: int = 0) -> str:
         if not (is_count(field) and 1 <= int(field) <= self._limits[side]):
             raise self._source.error(
                 f"{shorten(field)} is not a vertex number from 1 to {self._limits[side]:,}. Correct it, "
                 "or the declared number of vertices.",
                 line,
             )
-        return int(field)
+        return field.lstrip("0")
 
     def finish(self) -> Graph:
-        self._flush()
         if self._right is not None:
             return self._builder.finish_bipartite(self.n, self._right)
         self._builder.declare(np.arange(1, self.n + 1))
         return self._builder.finish()
-
-    def _flush(self) -> None:
-        weights, lines = np.reshape(self._rows, (-1, 2)).T
-        self._builder.add(
-            np.array(self._waiting, np.int64), weights, lines if self._rows else 0, self._mirror
-        )
-        self._waiting, self._rows = [], []
 
 
 def is_count(field: str) -> bool:

@@ -93,7 +93,7 @@ class _Network:
         elif self.section == "*matrix":
             self._add_cells(line, words)
         elif self.section == "*vertices":
-            vertex = str(self.edges.vertex(line, words[0]))
+            vertex = self.edges.vertex(line, words[0])
             if name := _NAME.match(text):
                 self.names[vertex] = name[2] or name[1]
         elif self.section not in _VERTEX_DATA:

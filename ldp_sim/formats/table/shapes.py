@@ -251,15 +251,11 @@ def read_edge_index(source: Source) -> Graph:
 
 def read_adjacency_list(source: Source, skipped: int = 0) -> Graph:
     """Each row is a vertex, `skipped` fields, and its neighbours. A colon may follow the vertex."""
-    builder, vertices, ends = source.builder(), [], []
-    for fields in _neighbour_rows(source):
-        vertices.append(fields[0])
-        ends += [end for neighbour in fields[1 + skipped :] if neighbour for end in (fields[0], neighbour)]
-        if len(ends) + len(vertices) > 1 << 16:
-            builder.add(ends)
-            builder.declare(vertices)
-            vertices, ends = [], []
-    builder.add(ends)
+    builder, vertices = source.builder(), []
+    for vertex, *others in _neighbour_rows(source):
+        vertices.append(vertex)
+        for neighbour in filter(None, others[skipped:]):
+            builder.add_edge(vertex, neighbour, np.nan)
     builder.declare(vertices)
     if source.options.name is None and not source.filename.endswith((".adj", ".adjlist", ".sif")):
         source.note(f"Read as {_NAMES['adjlist']}.")

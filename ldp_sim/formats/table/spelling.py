@@ -13,14 +13,15 @@ from ldp_sim.formats.table.fields import is_whole
 _NARROW = {0xA0: " ", 0x202F: " ", 0x3000: " "} | {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
 _SUSPECT = re.compile(r"[,;\xa0\u202f\u3000\uff01-\uff5e]|[0-9][ .'Ee][+0-9]")
 _GROUPED = re.compile(r"-?[0-9]{1,3}([, '][0-9]{3})+")
+_POINTED = re.compile(r"-?[1-9][0-9]{0,2}(\.[0-9]{3})+")
 _FLOAT = re.compile(r"-?[0-9]{1,30}(\.0+|([.,][0-9]{1,30})?[Ee]\+[0-9]{1,2})")
 _ROUNDED = re.compile(r"[0-9][.,][0-9]{1,5}E\+[1-9][0-9]|[0-9](\.[0-9]{1,16})?e\+[0-9]+|[0-9]{16}\.0")
 _ESCAPE = re.compile(r"\\\Z|\x1b")
 _MAX_STRAYS = 3
 
 
-def check_spellings(source: Source, labels: Array) -> None:
-    """Refuse two labels that are probably one, and note labels that look like accidents."""
+def check_spellings(source: Source, labels: Array, is_table: bool = True) -> None:
+    """Refuse two labels that are probably one, and doubt labels that look like a spreadsheet's accidents."""
     if labels.dtype != object or not len(labels) or source.options.exact:
         return
     text = "".join(labels)
@@ -29,21 +30,20 @@ def check_spellings(source: Source, labels: Array) -> None:
             f"the labels {twins} look like one vertex. Spell them alike, "
             "or keep them apart with --format exact."
         )
-    if rounded := next(
-        (
-            x
-            for x in filter(_ROUNDED.fullmatch, labels if "+" in text or ".0" in text else ())
-            if "E" in x or source.typed
-        ),
-        None,
-    ):
+    suspects = filter(_ROUNDED.fullmatch, labels if "+" in text or ".0" in text else ())
+    if rounded := next((x for x in suspects if "E" in x or source.typed), None):
         source.doubt(
             f"A spreadsheet or a float seems to have rounded the label {rounded}, which may merge vertices."
         )
     if odd := next(filter(_ESCAPE.search, labels), None) if "\\" in text or "\x1b" in text else None:
         source.doubt(f"The label {shorten(odd)} seems to hold an escape. Remove it, or use --format exact.")
-    if all(not is_whole(label) and is_whole(plain_spelling(label)) for label in labels[:100]):
-        source.note(f"Labels such as {shorten(labels[0])} were kept as text, as they are no plain integers.")
+    respelt = next(itertools.filterfalse(is_whole, labels), None)
+    if respelt and not rounded and all(is_whole(plain_spelling(x)) or _POINTED.fullmatch(x) for x in labels):
+        (source.doubt if is_table else source.note)(
+            f"The labels are text, as {shorten(respelt)} is no plain integer. If they are numbers, save them "
+            "in plain digits. If not, say so with --format exact."
+        )
+        return
     folded: dict[str, str] = {}
     alike = [
         x for x in labels if len(x) > 2 and folded.setdefault(x.casefold().removesuffix("."), x) is not x
