@@ -89,6 +89,8 @@ class Scratch:
 
     def __init__(self) -> None:
         self._folder, self._size = _current_folder(), 0
+        # A graph is hashed in one thread while another writes it out.
+        self._seeking = threading.Lock()
         with self._reporting():
             self._file = tempfile.TemporaryFile(buffering=0, dir=self._folder)  # noqa: SIM115
         self.close = weakref.finalize(self, self._file.close)
@@ -111,7 +113,7 @@ class Scratch:
     def read(self, start: int, count: int, dtype: Any) -> Array:
         values: Array = np.empty(count, dtype)
         rest = values.view(np.uint8).data
-        with self._reporting():
+        with self._reporting(), self._seeking:
             self._file.seek(start)
             while rest:
                 if not (size := self._file.readinto(rest)):

@@ -1,5 +1,6 @@
 """The replay check of the default protocol: the default sample, and every edge of a million on Ray."""
 
+import shutil
 from pathlib import Path
 
 from benchmarks.bench import Benchmark, show
@@ -31,6 +32,7 @@ def run(bench: Benchmark) -> None:
 def _check(bench: Benchmark, graph: Path) -> tuple[list[object], float]:
     """The command that checks a new run on this graph, and the seconds that the run took."""
     out = bench.scratch / f"checked-{graph.name}"
+    shutil.rmtree(out, ignore_errors=True)
     played = measure(
         [LDP_SIM, "run", graph, "--epsilon", 1, "--engine", "inline", "--no-evaluate", "--out", out]
     )

@@ -130,12 +130,13 @@ def test_workers_change_no_graph_note_or_error(small, tmp_path, case):
     assert workers.scanned_lines() > (1500 if place else 4000)
 
 
+@pytest.mark.parametrize("is_apart", [False, True])
 @pytest.mark.parametrize("kind", [{}, {"directed": True}, {"bipartite": True}])
-def test_convert_writes_the_same_file_from_the_workers_pieces(small, tmp_path, monkeypatch, kind):
+def test_convert_writes_the_same_file_from_the_workers_pieces(small, tmp_path, monkeypatch, kind, is_apart):
     folder, alone, shared = write(tmp_path / "parts"), tmp_path / "alone.ldpg", tmp_path / "shared.ldpg"
     ldp_sim.convert(folder, alone, engine="inline", **kind)
     monkeypatch.delattr(PiecedGraph, "neighbours")
-    with lending(Workers()), spill.shared_folder():
+    with lending(Workers(is_apart)), spill.shared_folder():
         ldp_sim.convert(folder, shared, engine="inline", **kind)
     assert shared.read_bytes() == alone.read_bytes()
 

@@ -3,6 +3,7 @@
 import errno
 import tracemalloc
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -115,3 +116,11 @@ def test_a_small_disk_is_not_used_and_a_full_one_is_reported(small_parts, monkey
         builder_of(pairs)
     monkeypatch.setattr(spill, "local_memory", lambda: 2**62)
     check(builder_of(pairs).finish(), pairs.tolist())
+
+
+def test_threads_that_read_one_scratch_file_each_get_their_own_part():
+    scratch = spill.Scratch()
+    parts = [scratch.store(np.full(5000, at)) for at in range(8)] * 500
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(lambda part: set(spill.loaded(part)[[0, -1]].tolist()), parts))
+    assert found == [{at} for at in range(8)] * 500

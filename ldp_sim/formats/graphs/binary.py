@@ -339,12 +339,9 @@ def _written(sections: Iterable[memoryview], file: BinaryIO) -> Iterator[bytes]:
     for section in sections:
         file.write(section)
         while section:
-            checksum, section, room = (
-                zlib.crc32(section[:room], checksum),
-                section[room:],
-                room - len(section),
-            )
-            if room <= 0:
+            head, section = section[:room], section[room:]
+            checksum, room = zlib.crc32(head, checksum), room - len(head)
+            if not room:
                 yield checksum.to_bytes(4, "little")
                 checksum, room = 0, _CHUNK
     if room < _CHUNK:

@@ -76,8 +76,9 @@ def _by_declared(source: Source, rows: list[Row], width: int) -> tuple[int, bool
     for index, (_, fields) in enumerate(rows[: MAX_TITLE_ROWS + 1]):
         is_pandas = index == 0 and not fields[0] and _is_counting(fields[1:])
         if sum(field in known for field in fields) >= width and not is_pandas:
-            full = [at for at in range(index) if len(rows[at].fields) == len(fields)]
-            if width == 1 and (named := [at for at in full if names_roles(rows[at].fields, 1)]):
+            named = [at for at in range(index) if names_roles(rows[at].fields, width)]
+            named = [at for at in named if len(rows[at].fields) == len(fields)]
+            if width == 1 and named and not source.options.is_old:
                 return named[-1], True, False
             for above, row in enumerate(rows[:index]):
                 is_named = names_roles(row.fields, width) or _is_counting(row.fields) or not row.fields[0]
