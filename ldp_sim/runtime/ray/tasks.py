@@ -13,6 +13,7 @@ from ldp_sim.runtime.ray.session import Session, ray_session
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+_POLL_SECONDS = 0.25
 
 
 def parallel_map(
@@ -97,7 +98,10 @@ def _as_tasks(
                     running[task.remote([shared], item)] = index
             if not running:
                 return
-            (done,), _ = ray.wait(list(running))
+            # Once Ray itself has noticed that its raylet is dead, it may end this process without a word.
+            while not (ready := ray.wait(list(running), timeout=_POLL_SECONDS)[0]):
+                session.require_running()
+            done = ready[0]
             try:
                 node, result = ray.get(done)
             except ray.exceptions.RayError as error:
