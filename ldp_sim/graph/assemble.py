@@ -69,7 +69,7 @@ def from_arrays(
     weights = _combined(np.asarray(weights, np.float64), rows, starts, kind, repeats, clip, blame, notes)
     graph = compress(ends, labels, kind)
     if kind.ends == 2:
-        is_first = graph.rows(0, graph.n).at_first_end(kind)
+        is_first = graph.rows(0, graph.n).first_ends(kind)[1]
         own, weights = weights, np.empty(len(is_first))
         weights[is_first], weights[~is_first] = own, own[_order(second[starts])]
     return dataclasses.replace(graph, notes=tuple(notes), weights=weights)

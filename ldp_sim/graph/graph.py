@@ -161,18 +161,15 @@ class Rows:
 
     def edges(self, kind: Kind) -> tuple[Ints, Floats | None]:
         """The edges whose first end is among these vertices, as `Graph.edges` has them, and their weights."""
-        first = self.at_first_end(kind)
+        owners, first = self.first_ends(kind)
         weights = None if self.weights is None else self.weights[first]
-        return np.column_stack([self._owners()[first], self.neighbours[first]]), weights
+        return np.column_stack([owners[first], self.neighbours[first]]), weights
 
-    def at_first_end(self, kind: Kind) -> Bools:
-        """Which entries stand at their edge's smaller end, or its tail, or its user."""
-        return (
-            (self._owners() < self.neighbours) | kind.bipartite if self.incoming is None else ~self.incoming
-        )
-
-    def _owners(self) -> Ints:
-        return np.repeat(self.ids.astype(np.int32), np.diff(self.offsets))
+    def first_ends(self, kind: Kind) -> tuple[Ints, Bools]:
+        """Each entry's own vertex, and whether that is its edge's smaller end, or its tail, or its user."""
+        owners = np.repeat(self.ids.astype(np.int32), np.diff(self.offsets))
+        first = (owners < self.neighbours) | kind.bipartite if self.incoming is None else ~self.incoming
+        return owners, first
 
     def per_vertex(self, at: Ints | slice) -> dict[str, Any]:
         """The attributes and faults of the positions `at`, as keywords for other `Rows`."""
