@@ -191,3 +191,9 @@ def test_integers_that_a_spreadsheet_has_respelt_are_warned_of(files, spelt, mar
     with pytest.warns(InputWarning, match="is no plain integer"):
         assert files.graph(text).edge_count == 3
     assert not files.graph(text, format="exact").notes
+
+
+def test_one_respelt_integer_is_warned_of_in_a_document_too(files):
+    edges = "".join(f'edge [ source 1 target "{label}" ] ' for label in (2, 3, "4.0"))
+    with pytest.warns(InputWarning, match="The labels are integers, but for '4.0'"):
+        files.graph(f"graph [ {edges}]", "graph.gml")

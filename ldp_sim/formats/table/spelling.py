@@ -43,7 +43,6 @@ def check_spellings(source: Source, labels: Array, is_table: bool = True) -> Non
             f"The labels are text, as {shorten(respelt)} is no plain integer. If they are numbers, save them "
             "in plain digits. If not, say so with --format exact."
         )
-        return
     folded: dict[str, str] = {}
     alike = [
         x for x in labels if len(x) > 2 and folded.setdefault(x.casefold().removesuffix("."), x) is not x
